@@ -58,8 +58,8 @@ def assert_spindles_are_pythons(out, manifest, **criteria):
 
 def test_a_killed_run_resumes_and_a_bad_file_is_listed(manifest, cli, page, tmp_path):
     with subprocess.Popen([*BATCH, manifest, "-o", tmp_path, "--no-kernel"]) as first:
-        wait_for(lambda: {done.parent.name for done in tmp_path.glob("reports/*/finished.json")})
-        (done,) = [receipt.parent.name for receipt in tmp_path.glob("reports/*/finished.json")]
+        wait_for(lambda: list(tmp_path.glob("reports/night*/finished.json")))
+        (done,) = [receipt.parent.name for receipt in tmp_path.glob("reports/night*/finished.json")]
         wait_for(lambda: set(under_way(tmp_path)) - {done})
         first.kill()
     status, _, error = cli("batch", "spindles", manifest, "-o", tmp_path, "--no-kernel")
