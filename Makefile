@@ -9,7 +9,7 @@ test test-quick test-oldest: export OPENBLAS_NUM_THREADS = 1
 test test-quick test-oldest: export PYTHONDONTWRITEBYTECODE =
 QUICK := tests/core tests/io tests/metrics tests/night tests/sleep tests/transforms
 
-.PHONY: demo docs figures lab lint test test-quick test-oldest
+.PHONY: demo docs figures fuzz lab lint test test-quick test-oldest
 
 demo: .venv/.installed
 	$(BIN)/tflab demo
@@ -37,6 +37,9 @@ test-oldest: .venv/.installed
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-oldest
 	$(BIN)/uv pip install --quiet --python .venv-oldest --resolution lowest-direct --editable ".[dev]"
 	.venv-oldest/bin/python $(PYTEST) -W ignore -W error::tflab.TflabWarning $(QUICK) $(ALSO)
+
+fuzz: .venv/.installed-dev
+	$(BIN)/python -m tests.fuzzing
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

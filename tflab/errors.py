@@ -7,10 +7,20 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 _collector: ContextVar[list[str] | None] = ContextVar("notices", default=None)
+_LONGEST = 1500  # characters in a message
+
+
+def _shortened(message: str) -> str:
+    """A message may quote a damaged file at any length. Its cause comes first and its remedy last."""
+    kept = _LONGEST // 3
+    return message if len(message) <= _LONGEST else f"{message[: 2 * kept]} ... {message[-kept:]}"
 
 
 class TflabError(Exception):
     """Root of every error that tflab raises on purpose."""
+
+    def __str__(self) -> str:
+        return _shortened(super().__str__())
 
 
 class InputError(TflabError, ValueError):
@@ -36,9 +46,9 @@ class TflabWarning(UserWarning):
 def notify(message: str) -> None:
     """Tell the user what was left out or assumed. The command line prints it as a note."""
     if (collected := _collector.get()) is None:
-        warnings.warn(message, TflabWarning, stacklevel=_depth_of_caller())
+        warnings.warn(_shortened(message), TflabWarning, stacklevel=_depth_of_caller())
     else:
-        collected.append(message)
+        collected.append(_shortened(message))
 
 
 def _depth_of_caller() -> int:

@@ -413,6 +413,6 @@ def _reference_text(reference: Reference | None) -> str | None:
 def _frequency(name: str, value: float | str | None) -> float | None:
     if _is_blank(value):
         return None
-    if isinstance(value, str) and (match := re.fullmatch(r"\s*(\d*[.,]?\d+)\s*(hz)?\s*", value, re.I)):
+    if isinstance(value, str) and (match := re.fullmatch(r"(?i)\s*((\d*[.,])?\d+)(\s*hz)?\s*", value)):
         value = float(match[1].replace(",", "."))
     return checks.number(f"{name} (in Hz)", value, above=0)

@@ -58,7 +58,7 @@ def own_columns(name: str, jobs: Sequence[Job]) -> pd.DataFrame:
 
 def _refuse_near_miss(name: str, key: str, heading: str, known: list[str]) -> None:
     # A heading such as "High pass (Hz)" or "hypnogram file" is a parameter in other words.
-    bare = re.sub(r"[(\[].*|[\W_]+(file|path|hz|s)$|[\W_]", "", key)
+    bare = re.sub(r"[(\[].*|[\W_]+(file|path|hz|s)$|[\W_]", "", key[:200])
     for parameter in known:
         if _is_near(bare, parameter.replace("_", "")):
             raise InputError(

@@ -3,7 +3,6 @@
 import dataclasses
 import datetime
 import json
-import random
 import unicodedata
 
 import edfio
@@ -17,7 +16,6 @@ from tests.io import scoring_files as made
 from tests.io.scoring_files import BOUTS, EPOCHS, MARKS, RK, STAGES, START
 from tflab import read_hypnogram, read_marks
 from tflab.alignment import align
-from tflab.errors import collect_notices
 
 NIGHT = tflab.Recording(np.zeros(600), 1, channels=["C3"], start_time=START)
 EARLIER = NIGHT.replace(np.zeros(660), start_time=START - datetime.timedelta(seconds=60))
@@ -340,32 +338,6 @@ def test_real_scorings_agree_with_a_count_of_their_rows(data):
     for run, own in rows.groupby("session"):
         stages = read_hypnogram(path, scheme="rk", run=run).stage_at(own["epoch_start_time_sec"])
         assert [stage[-1] for stage in stages] == own.iloc[:, 3].tolist()
-
-
-def damaged(text, rng):
-    """The text with a piece cut out, repeated, or replaced by something awkward."""
-    awkward = ["", "\n", "\t", ",", ";", '"', "-", "1e999", "9" * 30, "nan", "<", "[", "\0", ":", "²", "e:0"]
-    for _ in range(rng.randint(1, 3)):
-        start = rng.randrange(len(text) + 1)
-        stop = start + rng.choice([0, 1, 3, 40, len(text)])
-        text = text[:start] + rng.choice([*awkward, 2 * text[start:stop]]) + text[stop:]
-    return text
-
-
-@pytest.mark.parametrize("name", made.WITH_STAGES | made.WITH_MARKS)
-def test_a_damaged_file_gives_a_result_or_a_refusal_of_tflabs_own(saved, name):
-    rng = random.Random(name)
-    for _ in range(6):
-        path = saved(damaged((made.WITH_STAGES | made.WITH_MARKS)[name], rng), name)
-        for read in (read_hypnogram, read_marks):
-            try:
-                with collect_notices() as said:
-                    result = read(path, recording=NIGHT)
-                assert np.isfinite(getattr(result, "table", result)[["onset", "duration"]]).all(axis=None)
-            except tflab.TflabError as error:
-                said = [str(error)]
-            assert "damaged, truncated or not" not in "".join(said)  # which stands for a fault not foreseen
-            assert made.PATIENT not in "".join(said)
 
 
 @pytest.mark.parametrize("form", ["e:{}:20", "e:20:{}", "e:{}:20:20", "e:20:20:{}"])

@@ -12,6 +12,7 @@ from tflab._core.types import Array
 from tflab.errors import InputError, RateError, notify
 from tflab.units import UNSTATED, microvolts_per, seconds_per
 
+LONGEST_HEADING = 200  # characters. Longer text is not searched for a unit, which could take minutes
 _TIME = re.compile(r"t|times?|time ?stamps?|elapsed( time)?|date ?time|zeit|temps|tiempo|czas")
 _COUNTER = re.compile(r"index|idx|n|#|samples?( ?(no|number|index|interval))?|unnamed: 0")
 _OTHER_UNITS = re.compile(r"[pnµμum]?[AS]|%|°?C|mmHg|bpm|a\.?u\.?|counts?|samples?|Hz|g")
@@ -34,6 +35,8 @@ def is_unit(text: str) -> bool:
 def split_unit(heading: str) -> tuple[str, str]:
     """A heading such as `C3 (µV)`, `Time [ms]`, `C3_uV` or `TimeSec` as its name and unit."""
     heading = " ".join(heading.split())
+    if len(heading) > LONGEST_HEADING:
+        return heading, UNSTATED
     for pattern in (
         r"(.*?) ?[(\[] ?(?:in )?(.+?) ?[)\]]",
         r"(.+?) ?(?:[_/ ]|[_ ]in[_ ])([^\s_/]+)",

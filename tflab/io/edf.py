@@ -24,7 +24,7 @@ from tflab.io._triggers import code_marks, in_order
 from tflab.units import UNKNOWN
 
 CHANNEL_SEPARATOR = "@@"  # MNE's way to tie an annotation to a channel
-_TIME = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d*\.?\d*))?")
+_TIME = re.compile(rb"([+-]\d+(?:\.\d*)?)(?:\x15(\d+(?:\.\d*)?|\.\d+|))?")
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft
 
+from tflab._core import checks
 from tflab._core.inputs import split_runs
 from tflab._core.types import Array
 from tflab.errors import RateError, notify
 from tflab.patterns._kernels import accept, find_runs, running_mean
 from tflab.patterns.model import Bank, Rule, Wavelet
+
+_BYTES_PER_TAP = 100  # a wavelet, the padded signal and their spectra
 
 
 def check_rate(bank: Bank, fs: float) -> None:
@@ -43,7 +46,13 @@ def respond(samples: Array, fs: float, bank: Bank) -> Array:
 
 
 def _weighted_sum(samples: Array, fs: float, wavelets: Sequence[Wavelet], response: str) -> Array:
-    half = math.ceil(max(wavelet.reach for wavelet in wavelets) * fs)
+    longest = max(wavelets, key=lambda wavelet: wavelet.reach)
+    checks.fits_in_memory(
+        _BYTES_PER_TAP * 2 * longest.reach * fs,
+        f"A wavelet at {longest.frequency:.3g} Hz",
+        "Fit the detector on higher frequencies.",
+    )
+    half = math.ceil(longest.reach * fs)
     hop = min(len(samples), max(2048, 12 * half))
     size = fft.next_fast_len(hop + 2 * half)
     padded = np.pad(samples - samples[0], (half, half + -len(samples) % hop), mode="reflect")

@@ -23,9 +23,9 @@ class Wavelet:
     weight: float = 1.0
 
     def __post_init__(self) -> None:
-        checks.number("A wavelet's frequency", self.frequency, above=0)
+        checks.number("A wavelet's frequency", self.frequency, above=0, high=1e9)
         checks.number("A wavelet's cycles", self.cycles, low=1, high=1000)
-        checks.number("A wavelet's weight", self.weight, above=0)
+        checks.number("A wavelet's weight", self.weight, low=1e-100, high=1e100)
 
     @property
     def sigma(self) -> float:

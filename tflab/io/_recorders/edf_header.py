@@ -12,6 +12,7 @@ from tflab.io._stream import truncated
 from tflab.io._text.dialect import decode_label
 
 MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+_LARGEST_COUNT = 10**9  # beyond a field's eight digits, though it may be written as 1e9
 
 # The fields of the signals, in order, with their widths. Each is stored for all signals before the next.
 _FIELDS = {
@@ -93,7 +94,7 @@ def _number(field: bytes) -> float:
 
 
 def _count(path: Path, field: bytes, what: str, least: int = 0) -> int:
-    if not ((value := _number(field)) >= least and value.is_integer()):
+    if not ((value := _number(field)) >= least and value.is_integer() and value <= _LARGEST_COUNT):
         raise FileError(f"{path.name} is damaged: its {what} is {_text(field)!r}.")
     return int(value)
 

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tflab._core import checks
 from tflab._core.timeline import counted_runs, place
 from tflab._core.types import Array
 from tflab.errors import FileError, InputError, notify
@@ -53,8 +54,29 @@ def read_open_ephys(path: Path, allow_truncated: bool = False) -> list[Stream]:
     return [_joined(parts, _start_time(structures[0].parent)) for parts in streams.values()]
 
 
+def _read_structure(file: Path) -> dict[str, Any]:
+    """The contents of a structure.oebin file, with every field that is used checked."""
+
+    def field(entry: Any, name: str, kind: type) -> Any:
+        if not (isinstance(entry, dict) and isinstance(entry.get(name), kind)):
+            raise InputError(f"{file.name} is damaged: it has no usable {name!r}.")
+        return entry[name]
+
+    listed = json.loads(file.read_text("utf-8-sig"))
+    streams = field(listed, "continuous", list)
+    for entry in streams + field({"events": []} | listed, "events", list):
+        field(entry, "folder_name", str)
+        checks.number("sample_rate", entry.get("sample_rate"), low=0)
+    for entry in streams:
+        for channel in field(entry, "channels", list):
+            field(channel, "channel_name", str)
+            field({"units": channel.get("units") or ""}, "units", str)
+            checked_gain("bit_volts", channel.get("bit_volts"))
+    return dict(listed)
+
+
 def _parts(structure: Path, allow_truncated: bool) -> list[_Part]:
-    listed = json.loads(structure.read_text("utf-8"))
+    listed = _read_structure(structure)
     found = []
     for entry in listed["continuous"]:
         file = structure.parent / "continuous" / entry["folder_name"] / "continuous.dat"
@@ -97,6 +119,8 @@ def _sample_numbers(folder: Path) -> Array:
 
 
 def _runs(file: Path, n_channels: int, allow_truncated: bool) -> tuple[Array, Array]:
+    if not n_channels:
+        raise InputError(f"Its structure.oebin lists no channels for {file.parent.name}.")
     held, rest = divmod(file.stat().st_size, 2 * n_channels)
     numbers = _sample_numbers(file.parent)
     if rest or held < len(numbers):
@@ -123,16 +147,18 @@ def _events(folder: Path, fs: float, origin: float) -> list[pd.DataFrame]:
     )
     if file is None:
         return [event_frame(times, 0.0, label=folder.name)]
-    return [pulses(times, np.load(file))]
+    if (states := np.load(file, mmap_mode="r")).shape != times.shape:
+        raise InputError(f"The events in {folder.name} have {len(times)} times and {states.size} states.")
+    return [pulses(times, states)]
 
 
 def _joined(parts: list[_Part], start_time: datetime.datetime | None) -> Stream:
     """One stream's recordings, on the clock that ran on between them."""
-    fs, channels = float(parts[0].entry["sample_rate"]), parts[0].entry["channels"]
+    fs, channels = checks.rate(parts[0].entry["sample_rate"]), parts[0].entry["channels"]
     names = [channel["channel_name"] for channel in channels]
     if any([channel["channel_name"] for channel in part.entry["channels"]] != names for part in parts):
         raise InputError("Its recordings differ in their channels. Give the structure.oebin file of one.")
-    gains = np.array([checked_gain("bit_volts", channel["bit_volts"]) for channel in channels])
+    gains = np.array([channel["bit_volts"] for channel in channels], dtype=float)
     runs = [(part.file, int(first)) for part in parts for first in np.cumsum(part.lengths) - part.lengths]
 
     def read(run: int, rows: Sequence[int], start: int, stop: int) -> Array:

@@ -15,9 +15,10 @@ import numpy as np
 import pandas as pd
 from neo.rawio import openephysrawio as layout
 
+from tflab._core import checks
 from tflab._core.timeline import place_stamped
 from tflab._core.types import Array
-from tflab.errors import notify
+from tflab.errors import FileError, notify
 from tflab.events import event_frame
 from tflab.io._segments import join_segments
 from tflab.io._stream import Stream, checked_gain, truncated
@@ -81,11 +82,10 @@ def _channel(path: Path, allow_truncated: bool) -> tuple[str, Stream, list[datet
     if rest or count < 1:
         truncated(path, "it ends in the middle of a record", allow_truncated if count > 0 else None)
     header = layout.read_file_header(path)
-    name, fs, gain = (
-        header["channel"].strip("'"),
-        header["sampleRate"],
-        checked_gain("bitVolts", header["bitVolts"]),
-    )
+    if missing := [key for key in ("channel", "sampleRate", "bitVolts") if key not in header]:
+        raise FileError(f"{path.name} is damaged: its header states no {missing[0]}.")
+    name, gain = header["channel"].strip("'"), checked_gain("bitVolts", header["bitVolts"])
+    fs = checks.number("sampleRate", header["sampleRate"], above=0)
 
     def records(first: int, last: int) -> Array:
         return np.fromfile(path, record, min(last, count) - first, offset=offset + first * record.itemsize)

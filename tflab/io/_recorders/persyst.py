@@ -52,6 +52,8 @@ def read_persyst(path: Path, allow_truncated: bool = False, encoding: str | None
     )
     labels = {int(number): label for label, number in _pairs(sections["channelmap"])}
     comments = [line.split(",", 4) for line in sections["comments"]]
+    if short := [",".join(cells) for cells in comments if len(cells) < 5]:
+        raise InputError(f"Its comment {short[0]!r:.60} is cut short: a comment has five fields.")
     marks = event_frame(
         [float(cells[0]) for cells in comments],
         [float(cells[1]) for cells in comments],

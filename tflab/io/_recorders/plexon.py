@@ -47,6 +47,8 @@ def read_plexon(path: Path, allow_truncated: bool = False) -> list[Stream]:
         sources = headers(layout.EventChannelHeader, header["NumEventChannels"])
         channels = headers(layout.SlowChannelHeader, header["NumSlowChannels"])
         blocks = _blocks(path, file.tell(), allow_truncated)
+    if header["ADFrequency"] <= 0:
+        raise FileError(f"{path.name} is damaged: its clock is said to run at {header['ADFrequency']} Hz.")
     tick = 1 / float(header["ADFrequency"])
     marks = [event_frame(label="")]
     for source in sources:

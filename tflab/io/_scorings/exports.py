@@ -124,7 +124,7 @@ def domino(path: Path, lines: list[str], request: Request) -> Scoring | None:
     start = clock_times.tidy(lines[line].partition(":")[2].strip(' \t;,"'))
     if not clock_times.CLOCK.fullmatch(start):
         raise InputError(f"Its start time, on line {line + 1}, is no date and time.")
-    rate = re.search(r"(?im)^\W*Rate:\s*(\d+\.?\d*) ?(m?)s", "\n".join(lines[:_HEAD]))
+    rate = re.search(r"(?im)^[^\w\n]*Rate:\s*(\d+(?:\.\d*)?) ?(m?)s", "\n".join(lines[:_HEAD]))
     epoch = float(rate[1]) / (1000 if rate[2] else 1) if rate else 0.0
     rows = _domino_rows(lines)
     starts, ends, labels = ([cells[n] for _, cells in rows] for n in range(3))
@@ -144,7 +144,7 @@ def domino(path: Path, lines: list[str], request: Request) -> Scoring | None:
 def _domino_rows(lines: list[str]) -> list[Row]:
     time = r"(?:[\d./-]{8,10} )?\d\d?:\d\d:\d\d(?:[.,]\d+)?(?: ?[AP]M)?"
     stage = r"(?:[;\t][^;\t:]*)?"  # an export "with sleep profile" adds the stage in which an event lies
-    entry = re.compile(rf"({time})(?: ?- ?({time}))?\s*[;\t](?:[ \d.,]*[;\t])*([^;\t]*){stage}")
+    entry = re.compile(rf"({time})(?: ?- ?({time}))? *[;\t](?:[ \d.,]*[;\t])*([^;\t]*){stage}")
     rows: list[Row] = []
     for number, line in enumerate(lines, 1):
         text = line.replace('"', "").strip().rstrip(";,\t")
@@ -175,7 +175,7 @@ def visbrain(path: Path, lines: list[str], request: Request) -> Scoring | None:
 
 def elan(path: Path, lines: list[str], request: Request) -> Scoring | None:
     """The .hyp files of ELAN, which Visbrain also writes: the seconds per entry, and then R&K codes."""
-    base, top = re.fullmatch(r"time_base\s+([0-9]+\.?[0-9]*)\s*", lines[0]), _find(lines, "^epoch_list")
+    base, top = re.fullmatch(r"time_base\s+([0-9]+(?:\.[0-9]*)?)\s*", lines[0]), _find(lines, "^epoch_list")
     if base is None or top is None or request.wanted == "marks":
         return None
     codes = {**SCHEMES["rk"], -1: "unscored", -2: "unscored"}
@@ -204,6 +204,8 @@ def bids(path: Path, lines: list[str], request: Request) -> Scoring | None:
     decimal = sniff(times, "\t", request.decimal).decimal
     table = parse_table(lines, replace(request, delimiter="\t", decimal=decimal))
     roles = heading_roles(table.headings or [])
+    if "onset" not in roles:
+        raise InputError("Its first line holds numbers beside the headings. Is a line break missing?")
     if is_named or "trial_type" in (table.headings or []):
         roles.pop("end", None)  # a column called offset is the author's own
     if is_named and (label := _column(table, "^trial_type$")) is not None:

@@ -19,7 +19,7 @@ _FORMS = {
     4: ("class", "instance", "start", "stop"),
     6: ("class", "instance", "channel", "start", "stop", "meta"),
 }
-_EPOCH = re.compile(r"e:(\d+)(?::(\d+\.?\d*))?(?::(\d+\.?\d*))?")
+_EPOCH = re.compile(r"e:(\d+)(?::(\d+(?:\.\d*)?))?(?::(\d+(?:\.\d*)?))?")
 _UNTIL_NEXT = ("...", "-")
 _DAY_NUMBER = re.compile(r"d(\d{1,4})[- ]")
 _CARRIERS = ("SleepStage", "edf_annot")  # classes whose instance holds the label
@@ -119,7 +119,7 @@ def _seconds(row: dict[str, str], side: str) -> float:
     cell = row[side]
     if _EPOCH.fullmatch(cell):
         return _epoch_edge(cell, side)
-    if re.fullmatch(r"\+?(\d+[.,]?\d*|\.\d+)([eE][-+]?\d\d?)?", cell):
+    if re.fullmatch(r"\+?(\d+([.,]\d*)?|\.\d+)([eE][-+]?\d\d?)?", cell):
         return float(cell.replace(",", "."))
     if re.match(r"0\+|\+" if side == "stop" else r"0\+", cell) and (
         text := _clock_text(cell.partition("+")[2])

@@ -1,12 +1,13 @@
 """A table of marks or stages, from text or a workbook: its cells, and what each column is for."""
 
+import functools
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from tflab._core import checks
-from tflab._core.columns import split_unit
+from tflab._core.columns import LONGEST_HEADING, split_unit
 from tflab._core.result import listing
 from tflab.errors import InputError, notify
 from tflab.io._scorings.request import Columns, Request
@@ -87,19 +88,27 @@ class Table:
 
 def _name_and_unit(heading: str) -> tuple[str, str]:
     name, unit = split_unit(heading)
-    bracketed = None if unit else re.fullmatch(r"(.+?) ?[(\[](.*)[)\]]", name)
+    bracketed = not unit and len(name) <= LONGEST_HEADING and re.fullmatch(r"(.+?) ?[(\[](.*)[)\]]", name)
     return (bracketed[1], bracketed[2]) if bracketed else (name, unit)
 
 
+@functools.lru_cache(maxsize=1024)
+def _role_of(heading: str) -> tuple[str, int] | None:
+    """The role that a heading names, and its place among that role's headings."""
+    name = re.sub(r"[_.]", " ", _name_and_unit(heading)[0].casefold()).strip()
+    for role, patterns in ROLES.items():
+        for rank, pattern in enumerate(patterns):
+            # A name such as event_sample has a unit, and so it holds numbers.
+            if re.fullmatch(pattern, name) and not (role == "label" and split_unit(heading)[1]):
+                return role, rank
+    return None
+
+
 def heading_roles(headings: Sequence[str]) -> dict[str, int]:
-    names = [re.sub(r"[_.]", " ", _name_and_unit(heading)[0].casefold()).strip() for heading in headings]
-    found = {
-        role: [n for pattern in patterns for n, name in enumerate(names) if re.fullmatch(pattern, name)]
-        for role, patterns in ROLES.items()
-    }
-    # A name such as event_sample has a unit, and so it holds numbers.
-    found["label"] = [n for n in found["label"] if not split_unit(headings[n])[1]]
-    return {role: indices[0] for role, indices in found.items() if indices}
+    """For each role that some headings name, the column of the best of them."""
+    named = [(*found, index) for index, found in enumerate(map(_role_of, headings)) if found]
+    best = {role: index for role, _, index in sorted(named, reverse=True)}
+    return {role: best[role] for role in ROLES if role in best}
 
 
 def run_columns(headings: Sequence[str]) -> list[int]:

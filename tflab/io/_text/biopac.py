@@ -14,7 +14,7 @@ from tflab.io._text.dialect import Dialect, read_lines, sniff
 from tflab.io._text.headset import first_sample_line, line_with
 from tflab.units import UNKNOWN, seconds_per
 
-_INTERVAL = r"(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?) *(\w*sec)/sample"
+_INTERVAL = r"(?<!\d)(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?) *([^\W\d]{0,6}sec)/sample"
 _PADDING = ' \t,;|"'
 
 
