@@ -10,7 +10,10 @@ import holoviews as hv
 import panel as pn
 from bokeh.models import ImportedStyleSheet
 from holoviews.core.data import disable_pipeline
+from panel.io.notebook import push_on_root
 from panel.io.resources import CDN_DIST, DIST_DIR
+
+_NOT_LIVE = "embedded"  # Panel sends no changes to a root with this tag
 
 
 def answer_promptly(widget: Any) -> Any:
@@ -39,6 +42,32 @@ def _embed_stylesheets(view: Any, root: Any) -> None:
         if sheet.url.startswith(CDN_DIST):
             text = (DIST_DIR / sheet.url.removeprefix(CDN_DIST).partition("?")[0]).read_bytes()
             sheet.url = f"data:text/css;base64,{base64.b64encode(text).decode()}"
+
+
+def notebook_output(layout: Any, **options: Any) -> Any:
+    """What a notebook shows of a layout. Changes to it are kept until the browser has drawn it.
+
+    Panel would send such early changes in any order, and the browser drops those that come too soon.
+    """
+    earlier = set(layout._comms)
+    output = layout._repr_mimebundle_(**options)
+    for ref in layout._comms.keys() - earlier:  # there is none in VS Code, which goes through ipywidgets
+        _hold_until_first_message(layout._models[ref][0], layout._comms[ref][1])
+    return output
+
+
+def _hold_until_first_message(root: Any, from_browser: Any) -> None:
+    """The browser sends the sizes of the figures as soon as it has laid them out."""
+    handle = from_browser._on_msg
+    root.tags.append(_NOT_LIVE)
+
+    def release(message: Any) -> None:
+        from_browser._on_msg = handle
+        root.tags.remove(_NOT_LIVE)
+        push_on_root(root.ref["id"])  # first, since handling a message discards the changes that were kept
+        handle(message)
+
+    from_browser._on_msg = release
 
 
 def options_of(figure: Any, group: str = "plot") -> dict[str, Any]:

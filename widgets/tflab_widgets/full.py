@@ -13,7 +13,7 @@ from tflab.errors import TflabError
 from tflab.plots.style import bokeh_only
 from tflab_widgets._html import BUSY, code_html, help_html, status_html, totals_html, words_html
 from tflab_widgets._html_pane import HtmlPane
-from tflab_widgets._internals import answer_promptly
+from tflab_widgets._internals import answer_promptly, notebook_output
 from tflab_widgets._sliders import FADED_IF_DISABLED, SteppedSlider
 from tflab_widgets.canvas import Canvas, TimeAxis
 from tflab_widgets.front import _PAGES, Explorer
@@ -70,7 +70,7 @@ class PanelExplorer(Explorer):
 
     def _repr_mimebundle_(self, **options: Any) -> Any:
         load_into_notebook()
-        return self.layout._repr_mimebundle_(**options)
+        return notebook_output(self.layout, **options)
 
     def _is_served(self) -> bool:
         return bool(self._document and self._document.session_context)

@@ -15,6 +15,7 @@ from tflab.hypnogram import Hypnogram
 from tflab.patterns import BandEnergyDetector, PatternDetector
 from tflab.preprocess import Preparation, Reference
 from tflab.units import MICROVOLT
+from tflab_widgets._internals import notebook_output
 from tflab_widgets._review import files
 from tflab_widgets._review.detection import Criteria, checked_method
 from tflab_widgets._review.model import ReviewModel
@@ -44,7 +45,7 @@ class Review:
 
     def _repr_mimebundle_(self, include: object = None, exclude: object = None) -> object:
         load_into_notebook()
-        return self.layout._repr_mimebundle_(include, exclude)
+        return notebook_output(self.layout, include=include, exclude=exclude)
 
     @property
     def result(self) -> pd.DataFrame:
