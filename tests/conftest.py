@@ -10,6 +10,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from benchmarks.browser import QUIET
+from tests.reports.undrawn import leave_out_figures
 from tflab.cli import main
 
 settings.register_profile(
@@ -18,6 +19,10 @@ settings.register_profile(
 settings.load_profile("quick")
 # At Python's usual rate, the garbage collector walks through the imported modules again and again.
 gc.set_threshold(50_000, 20, 100)
+
+
+def pytest_collection_finish():
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")
@@ -34,6 +39,12 @@ def pyedflib():
     if sys.version_info >= (3, 13):
         return pytest.importorskip("pyedflib")
     return importlib.import_module("pyedflib")
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """Reports that run in this process have no figures."""
+    leave_out_figures(monkeypatch)
 
 
 @pytest.fixture

@@ -17,7 +17,9 @@ FALLBACK = "TflabWarning: A SIMULATED recording is used"
 
 # Run before the lessons: reaching for the network is an error.
 OFFLINE = """
-import sys
+import gc, sys
+
+gc.set_threshold(50_000, 20, 100)
 
 def refuse(event, arguments):
     if event == "socket.getaddrinfo" and arguments[0] not in (None, "localhost", "127.0.0.1"):
@@ -33,6 +35,14 @@ from tflab.plots.static import notebook_image
 formatter = get_ipython().display_formatter.mimebundle_formatter
 for kind in (hv.Element, hv.Overlay, hv.NdOverlay, hv.Layout):
     formatter.for_type(kind, notebook_image)
+"""
+# The reports' figures have tests of their own. Frozen, the modules do not slow down each `%reset`.
+QUICKER = """
+import gc
+import tflab_reports, tflab_widgets
+
+tflab_reports.Page.figure = lambda *arguments: None
+gc.freeze()
 """
 # Run after each lesson. Linux gives the peak so far in kB. Not ru_maxrss, which is inherited from pytest.
 WITHIN_MEMORY = """
@@ -73,7 +83,7 @@ def run():
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("JUPYTER_PREFER_ENV_PATH", "1")  # this environment's kernel, not the user's
         with client.setup_kernel(env=os.environ | {"TFLAB_OFFLINE": "1"}):
-            run([new_code_cell(OFFLINE), new_code_cell(AS_IMAGES)])
+            run([new_code_cell(source) for source in (OFFLINE, AS_IMAGES, QUICKER)])
             yield run
 
 

@@ -6,7 +6,6 @@ Each front runs once as it is, and once more for each option. A front with a pre
 
 import functools
 import importlib
-import inspect
 import itertools
 import os
 import pkgutil
@@ -263,12 +262,12 @@ def presets(fronts, has_preset):
     ]
 
 
-@pytest.mark.usefixtures("in_inputs", "levels")
+@pytest.mark.usefixtures("in_inputs", "levels", "undrawn")
 @pytest.mark.parametrize(("name", "preset"), presets(REPORTS, lambda name: "preset=" in REPORTS[name][1]))
 def test_each_parameter_of_a_report_acts_or_says_that_it_does_not(name, preset, tmp_path, monkeypatch):
-    for figure in tflab.plots.__all__:
-        if inspect.isfunction(getattr(tflab.plots, figure)):
-            monkeypatch.setattr(tflab.plots, figure, lambda *arguments, **options: None)
+    sweep = tflab.artifacts.distortion_sweep  # one case of it shows a parameter's effect as well as all
+    one_case = {"snrs": [15], "shares": [0.1]}
+    monkeypatch.setattr(tflab.artifacts, "distortion_sweep", lambda x, **given: sweep(x, **given | one_case))
     always, changes = as_texts(REPORTS[name][0].split()), REPORTS[name][1].split()
     settings = catalogue.definition(name).settings
     groups = [group for group in SHARED if issubclass(settings, group)]

@@ -252,8 +252,10 @@ def excluded_marks(
     )
     parts: Any = exclude if is_several else [exclude]
     frames = [_marks_to_exclude(part, recording, hypnogram) for part in parts if part is not None]
-    marks = pd.concat([event_frame(label=""), *frames], ignore_index=True)
-    marks = marks.assign(label=marks["label"].fillna("")).sort_values("onset", ignore_index=True)
+    marks = event_frame(label="")
+    if frames:
+        marks = pd.concat([marks, *frames], ignore_index=True)
+        marks = marks.assign(label=marks["label"].fillna("")).sort_values("onset", ignore_index=True)
     marks.attrs[_CHECKED] = True
     return with_clock(marks, Clock.of(recording))
 
@@ -286,6 +288,8 @@ def _found_artifacts(recording: Recording, hypnogram: Hypnogram | None) -> pd.Da
 
 def _marked_bad(recording: Recording) -> pd.DataFrame:
     marks = recording.annotations
+    if marks.empty:
+        return marks
     labels = marks["label"].astype(str)
     is_bad = labels.str.match(r"(?i)bad(?![a-z])") & ~labels.isin([GAP_LABEL, BREAK_LABEL])
     return marks[is_bad & (marks["duration"] > 0)]

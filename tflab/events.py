@@ -89,20 +89,24 @@ def as_events(events: EventsLike, name: str = "events") -> pd.DataFrame:
         if column not in frame:
             found = ", ".join(map(str, frame.columns)) or "none"
             raise InputError(f"{name} needs a column {column!r} in seconds. Its columns are: {found}.")
-        if frame[column].dtype.kind == "M":
+        given = frame[column]
+        stored = given.dtype
+        if stored.kind == "M":
             raise InputError(
                 f"The {column} of {name} holds dates. Subtract the recording's start, or give seconds."
             )
-        if frame[column].dtype.kind == "m":
-            frame[column] = frame[column].dt.total_seconds()
-        values = pd.to_numeric(frame[column], errors="coerce").to_numpy(dtype=float)
+        if stored.kind == "m":
+            given = given.dt.total_seconds()
+        values = pd.to_numeric(given, errors="coerce").to_numpy(dtype=float)
         bad = np.flatnonzero(~np.isfinite(values) | ((values < 0) & (column == "duration")))
         if len(bad):
-            raise InputError(
-                f"Row {bad[0] + 1} of {name} has an impossible {column}: {frame[column][bad[0]]}."
-            )
-        frame[column] = values
-    frame["channel"] = frame["channel"].fillna("").astype(str) if "channel" in frame else ""
+            raise InputError(f"Row {bad[0] + 1} of {name} has an impossible {column}: {given[bad[0]]}.")
+        if stored != np.float64:  # setting a column is slow, and most frames need none set
+            frame[column] = values
+    if "channel" not in frame:
+        frame["channel"] = ""
+    elif (channels := frame["channel"]).dtype != "str" or channels.hasnans:
+        frame["channel"] = channels.fillna("").astype(str)
     if isinstance(events, pd.DataFrame) and frame.attrs:
         clock = clock_of(frame.set_axis(events.index))  # the rows' former numbers show how far they moved
         if clock != clock_of(frame):

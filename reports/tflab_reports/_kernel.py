@@ -18,7 +18,11 @@ from tflab_reports import catalogue
 _LONGEST_SOCKET_FOLDER = 90  # bytes: a socket's whole path may have 103 on macOS and 107 on Linux
 # Imports make many objects and no garbage. At Python's usual rate, collecting takes a fifth of a report.
 _START = "import gc; gc.set_threshold(50_000, 20, 100); import tflab_reports.standard.{name}"
-_FORGET = "get_ipython().run_line_magic('reset', '-f -s'); import gc; gc.collect()"
+# What is left after the first run is modules. Frozen, they are not looked through after each later run.
+_FORGET = (
+    "get_ipython().run_line_magic('reset', '-f -s'); "
+    "import gc; gc.collect(); gc.get_freeze_count() or gc.freeze()"
+)
 
 
 class Kernel:
@@ -31,6 +35,7 @@ class Kernel:
         self._name, self._threads = name, threads
         self._cleanup = contextlib.ExitStack()
         self._manager: Any = None
+        self._was_used = False
 
     def __enter__(self) -> Self:
         return self
@@ -64,7 +69,7 @@ class Kernel:
         self._client.start_channels(iopub=False, stdin=False, hb=False, control=False)
         self._cleanup.callback(self._client.stop_channels)
         self._client.execute(_START.format(name=self._name), silent=True, stop_on_error=False)
-        self._manager = manager
+        self._manager, self._was_used = manager, False
 
     def run(self, values: dict[str, Any], folder: Path) -> str:
         """Write the executed notebook, its tables and its figures into `folder`. Returns the page's body."""
@@ -83,7 +88,10 @@ class Kernel:
         logging.getLogger("papermill").setLevel(logging.ERROR)
         logging.getLogger("papermill.translators").setLevel(logging.ERROR)
         try:
-            self._call(f"{_FORGET}; import os; os.chdir({str(folder)!a})")
+            if self._was_used:
+                self._call(_FORGET)
+            self._was_used = True
+            self._call(f"import os; os.chdir({str(folder)!a})")
             notebook = papermill.execute_notebook(
                 _escape_braces(catalogue.template(self._name)),
                 _escape_braces(folder / "report.ipynb"),

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 import time
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -16,8 +17,12 @@ from distributed import Client, LocalCluster
 import tflab
 import tflab_reports
 from tests.reports.helpers import contents
+from tests.reports.undrawn import HOLD
+from tflab.batch import find_jobs
 
-BATCH = [sys.executable, "-m", "tflab", "batch", "spindles"]
+pytestmark = pytest.mark.usefixtures("undrawn")
+BATCH = [sys.executable, "-m", "tests.reports.undrawn", "batch", "spindles"]
+ROOT = Path(__file__).parents[2]
 KILL = getattr(signal, "SIGKILL", signal.SIGTERM)  # on Windows, SIGTERM kills outright
 
 
@@ -57,11 +62,13 @@ def assert_spindles_are_pythons(out, manifest, **criteria):
 
 
 def test_a_killed_run_resumes_and_a_bad_file_is_listed(manifest, cli, page, tmp_path):
-    with subprocess.Popen([*BATCH, manifest, "-o", tmp_path, "--no-kernel"]) as first:
-        wait_for(lambda: list(tmp_path.glob("reports/night*/finished.json")))
-        (done,) = [receipt.parent.name for receipt in tmp_path.glob("reports/night*/finished.json")]
-        wait_for(lambda: set(under_way(tmp_path)) - {done})
+    done, _, held = (tmp_path / "reports" / job.name for job in find_jobs(manifest))
+    held.mkdir(parents=True)
+    (held / HOLD).touch()
+    with subprocess.Popen([*BATCH, manifest, "-o", tmp_path, "--no-kernel"], cwd=ROOT) as first:
+        wait_for(lambda: (done / "finished.json").exists() and under_way(tmp_path) == [held.name])
         first.kill()
+    (held / HOLD).unlink()
     status, _, error = cli("batch", "spindles", manifest, "-o", tmp_path, "--no-kernel")
     assert (status, "truncated" in error) == (1, True)
     assert list(pd.read_csv(tmp_path / "status.csv")["status"]) == ["kept", "failed", "done"]
@@ -76,8 +83,9 @@ def test_a_killed_run_resumes_and_a_bad_file_is_listed(manifest, cli, page, tmp_
 
 @pytest.fixture(scope="module")
 def client():
+    options = {"dashboard_address": None, "preload": "tests.reports.undrawn"}
     with (
-        LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster,
+        LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", **options) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
         yield client
@@ -91,10 +99,12 @@ on_a_cluster = pytest.mark.filterwarnings(
 @on_a_cluster
 def test_work_that_outlives_a_killed_command_is_not_repeated(client, manifest, cli, tmp_path):
     arguments = [manifest, "-o", tmp_path, "--no-kernel", "--scheduler", client.scheduler.address]
-    with subprocess.Popen([*BATCH, *arguments]) as first:
+    (tmp_path / HOLD).touch()
+    with subprocess.Popen([*BATCH, *arguments], cwd=ROOT) as first:
         wait_for(lambda: under_way(tmp_path))
         begun = under_way(tmp_path)
         first.kill()
+    (tmp_path / HOLD).unlink()
     assert cli("batch", "spindles", *arguments)[0] == 1
     assert set(pd.read_csv(tmp_path / "status.csv", index_col="recording")["status"][begun]) == {"kept"}
     assert_spindles_are_pythons(tmp_path, manifest)
@@ -110,7 +120,9 @@ def test_a_cluster_shares_out_channels_and_survives_a_lost_worker(client, manife
         wait_for(lambda: under_way(tmp_path))
         shared.extend(tmp_path.glob("reports/*/decomposition/*.parquet"))
         os.kill(victim, KILL)
+        (tmp_path / HOLD).unlink()
 
+    (tmp_path / HOLD).touch()
     (killer := threading.Thread(target=kill_one)).start()
     options = {"client": client, "kernel": False, "preset": "published"}
     table = tflab_reports.run_batch("spindles", manifest, out=tmp_path, **options)
@@ -120,8 +132,11 @@ def test_a_cluster_shares_out_channels_and_survives_a_lost_worker(client, manife
     assert_spindles_are_pythons(tmp_path, manifest, preset="published")
 
 
-def test_writes_that_fail_in_the_kernel_are_named_and_leave_the_earlier_report(manifest, tmp_path):
+def test_writes_that_fail_in_the_kernel_are_named_and_leave_the_earlier_report(
+    manifest, tmp_path, monkeypatch
+):
     resource = pytest.importorskip("resource")
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")  # Python would keep a cache file that was cut short
     night, folder = manifest.parent / "a/night.edf", tmp_path / "reports/night"
     tflab_reports.run_batch("spindles", night, out=tmp_path, kernel=False, channels="Fz")
     before = contents(folder)

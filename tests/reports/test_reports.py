@@ -1,6 +1,7 @@
 """Every report as its user gets it: from a real kernel, in a real browser."""
 
 import asyncio
+import contextlib
 import hashlib
 import subprocess
 import sys
@@ -35,8 +36,17 @@ def open_report(page, folder):
     return page.inner_text("body")
 
 
+@pytest.fixture(scope="module")
+def kernel():
+    """One kernel for all reports, since starting one takes as long as a report."""
+    with _kernel.Kernel("spindles", 1) as shared:
+        yield shared
+
+
 @pytest.mark.parametrize("name", tflab_reports.names())
-def test_each_report_on_simulated_data(name, cli, page, tmp_path):
+def test_each_report_on_simulated_data(name, kernel, cli, page, tmp_path, monkeypatch):
+    monkeypatch.setattr(kernel, "_name", name)
+    monkeypatch.setattr(runner, "Kernel", lambda *arguments: contextlib.nullcontext(kernel))
     out = tmp_path / "{out}"
     status, _, error = cli("report", name, "-o", out, *SMALLER.get(name, []))
     assert status == 0, error

@@ -97,7 +97,7 @@ def _lost_before(delays: Array, times: Array, fs: float, shortest: float) -> Arr
     from scipy.ndimage import minimum_filter1d
 
     count = len(delays)
-    width = min(int(_CATCH_UP * fs / 2), count) * 2 + 1
+    width = int(min(_CATCH_UP * fs / 2, count)) * 2 + 1
     ahead = minimum_filter1d(delays, width, mode="nearest", origin=-(width // 2))
     behind = minimum_filter1d(delays, width, mode="nearest", origin=width // 2)
     least = max(shortest, 0.5 / fs + 2 * float(np.median(delays - ahead)))

@@ -114,9 +114,10 @@ class StimulationRemoval(Result):
         for name, spectrum in self.spectra().groupby("channel", sort=False):
             frequencies, before, after = spectrum[["frequency", "before", "after"]].to_numpy().T
             points = np.minimum(np.rint(lines / frequencies[1]).astype(int), len(frequencies) - 1)
+            reach = int(5 / frequencies[1] + 1e-9)
             for index in np.sort(np.unique(points, return_index=True)[1]):
                 point, line = points[index], lines[index]
-                around = np.median(after[np.abs(frequencies - frequencies[point]) <= 5])
+                around = np.median(after[max(point - reach, 0) : point + reach + 1])
                 if around > 0 and before[point] >= 2 * max(around, after[point]):
                     heights = 10 * np.log10([before[point] / around, after[point] / around])
                     is_aliased = harmonics[index] * self.frequency > self.fs / 2

@@ -1,5 +1,6 @@
 """The `tflab` command. Each module in `commands` adds itself through `register(app)`."""
 
+import gc
 import importlib
 import pkgutil
 import sys
@@ -34,6 +35,8 @@ def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit status: 2 for bad input, 130 after an interrupt."""
+    if arguments is None:  # the process is tflab's own, and its imports make many objects but no garbage
+        gc.set_threshold(50_000, 20, 100)
     app = typer.Typer(
         add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
     )

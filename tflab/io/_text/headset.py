@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from tflab._core import checks
 from tflab._core.arrival_times import in_seconds, places_of_arrivals, rate_of_arrivals
 from tflab._core.columns import split_unit
 from tflab._core.result import listing
@@ -22,6 +23,7 @@ from tflab.io._triggers import code_marks, in_order
 from tflab.units import MICROVOLT, seconds_per
 
 _UNIX_SECONDS = (1e9, 4e9)  # from 2001 to 2096
+_FASTEST = 1e6  # Hz, far above any headset's rate
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,8 @@ def read_table(lines: list[str], after: int, headings: list[str], dialect: Diale
         raise InputError(f"Line {first + 1} has {count} values for {len(headings)} names.")
     body = read_body(lines, first, last, dialect, width)
     kept = ~np.isnan(body.values).all(axis=1)
+    if not kept.any():
+        raise InputError("It holds no samples.")
     named = [split_unit(heading) for heading in headings[:width]]
     return Table(
         [name for name, _ in named],
@@ -92,6 +96,7 @@ def headset_streams(
         cell = table.words[worded[0]][0][:60]
         raise InputError(f"Column {table.names[worded[0]]} has {cell!r}, which is not a number or a time.")
     times, start_time = _times(table, stamps)
+    stated = checks.number("The rate that it states", stated, above=0, high=_FASTEST) if stated else None
     if times is not None:
         rate = rate_of_arrivals(times, None if stated else fs, stated)
     elif not (rate := stated or fs or 0):

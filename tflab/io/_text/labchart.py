@@ -62,10 +62,20 @@ def _block(lines: list[str], first: int, last: int, dialect: Dialect) -> _Block:
         comments += [(index, note.strip()) for note in notes]
     width = len(filled_cells(lines[first], dialect))
     names = [name for name in header.get("ChannelTitle", []) if name] or [""] * max(width - 1, 1)
+    if len(names) > width:
+        raise InputError(f"Line {first + 1} has {width} values for {len(names)} channels.")
     samples = without_blank_rows(read_body(lines, first, last, dialect, width).values).T[-len(names) :]
     ranges = [cell.split()[-1] if cell else UNKNOWN for cell in header.get("Range", [])]
     chosen = header.get("UnitName", ["*"] * len(ranges))
     units = [plain if unit == "*" else unit for unit, plain in zip(chosen, ranges, strict=False)]
-    interval, unit, *_ = " ".join(header["Interval"]).split()
-    fs = float(f"{1 / (float(interval.replace(',', '.')) * (seconds_per(unit) or 1)):.10g}")
-    return _Block(samples, fs, names, units[: len(names)] or [UNSTATED] * len(names), comments)
+    units = (units + [UNSTATED] * len(names))[: len(names)]
+    return _Block(samples, _rate(" ".join(header.get("Interval", []))), names, units, comments)
+
+
+def _rate(interval: str) -> float:
+    """The sampling rate, from an interval such as "0,5 ms"."""
+    number, unit, *_ = [*interval.split(), "", ""]
+    seconds = (Dialect("\t", ".").number(number.replace(",", ".")) or 0) * (seconds_per(unit) or 1)
+    if not (unit and seconds > 0):
+        raise InputError(f"Its interval is {interval.strip()!r:.40}, which is no length of time.")
+    return float(f"{1 / seconds:.10g}")
