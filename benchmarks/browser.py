@@ -4,7 +4,7 @@ import socket
 import subprocess
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -80,6 +80,14 @@ def settle(page: Any) -> None:
         if time.monotonic() > deadline:
             raise TimeoutError(f"The page is still busy after {_PATIENCE} s.")
         page.wait_for_timeout(50)
+
+
+def await_change(page: Any, action: Callable[[], object], output: str = DIGEST) -> None:
+    """Act, and wait until the script `output` gives something new and the page shows its final answer."""
+    before = page.evaluate(output)
+    action()
+    page.wait_for_function(f"before => ({output})() != before", arg=before, polling=100)
+    settle(page)
 
 
 def handle_of(page: Any, control: str) -> Any:

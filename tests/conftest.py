@@ -11,18 +11,17 @@ from hypothesis import HealthCheck, settings
 
 from benchmarks.browser import QUIET
 from tests.reports.undrawn import leave_out_figures
-from tflab.cli import main
+from tflab.cli import _speed_up_imports, main
 
 settings.register_profile(
     "quick", max_examples=40, deadline=None, derandomize=True, suppress_health_check=[HealthCheck.too_slow]
 )
 settings.load_profile("quick")
-# At Python's usual rate, the garbage collector walks through the imported modules again and again.
-gc.set_threshold(50_000, 20, 100)
+_speed_up_imports()
 
 
 def pytest_collection_finish():
-    gc.freeze()
+    gc.freeze()  # so that no collection looks through the imported modules
 
 
 @pytest.fixture(scope="session")

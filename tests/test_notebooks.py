@@ -17,9 +17,7 @@ FALLBACK = "TflabWarning: A SIMULATED recording is used"
 
 # Run before the lessons: reaching for the network is an error.
 OFFLINE = """
-import gc, sys
-
-gc.set_threshold(50_000, 20, 100)
+import sys
 
 def refuse(event, arguments):
     if event == "socket.getaddrinfo" and arguments[0] not in (None, "localhost", "127.0.0.1"):
@@ -38,7 +36,9 @@ for kind in (hv.Element, hv.Overlay, hv.NdOverlay, hv.Layout):
 """
 # The reports' figures have tests of their own. Frozen, the modules do not slow down each `%reset`.
 QUICKER = """
-import gc
+import gc, tflab.cli
+
+tflab.cli._speed_up_imports()
 import tflab_reports, tflab_widgets
 
 tflab_reports.Page.figure = lambda *arguments: None
@@ -83,7 +83,7 @@ def run():
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("JUPYTER_PREFER_ENV_PATH", "1")  # this environment's kernel, not the user's
         with client.setup_kernel(env=os.environ | {"TFLAB_OFFLINE": "1"}):
-            run([new_code_cell(source) for source in (OFFLINE, AS_IMAGES, QUICKER)])
+            run([new_code_cell(source) for source in (OFFLINE, QUICKER, AS_IMAGES)])
             yield run
 
 

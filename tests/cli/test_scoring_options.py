@@ -50,6 +50,7 @@ def test_a_command_takes_the_recordings_start_and_every_option(cli, folder):
     assert pd.read_csv("b.csv")["time"].tolist() == pytest.approx(found["time"].tolist(), abs=0.2)
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_a_manifest_takes_them_too(folder):
     row = {
         "file": "night.edf",

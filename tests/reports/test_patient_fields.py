@@ -2,11 +2,14 @@
 
 import shutil
 
+import pytest
+
 import tflab_reports
 from tests.io import scoring_files as made
 from tests.reports.helpers import contents
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_no_patient_field_of_a_recorder_or_a_scoring_program(data, tmp_path):
     folder = shutil.copytree(data / "formats/persyst", tmp_path / "in", copy_function=shutil.copyfile)
     folder.chmod(0o700)

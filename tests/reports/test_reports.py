@@ -60,6 +60,7 @@ def test_each_report_on_simulated_data(name, kernel, cli, page, tmp_path, monkey
     assert "report.ipynb" in visible(out) <= set(runner.report_files(name))
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_real_recording_with_stages_and_marks(data, cli, tmp_path):
     folder = data / "sleep/dreams"
     more = ["--hypnogram", folder / "Hypnogram_excerpt3.txt", "--scheme", "dreams", "--channel", "C3"]

@@ -73,6 +73,7 @@ def test_a_scoring_is_read_with_its_options_and_saved_settings_bring_all_back(tm
     assert other._shown.model.hypnogram.stage_at([45, 75]).tolist() == ["W", "N2"]
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_the_report_holds_the_spindles_of_the_sliders_and_its_settings(monkeypatch):
     monkeypatch.setattr(tflab_reports, "run", partial(tflab_reports.run, kernel=False))
     app = App(tflab.simulate.sleep_night(240, channels=["Cz"]).recording)

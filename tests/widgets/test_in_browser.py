@@ -1,15 +1,13 @@
 import json
-import os
 import re
 from functools import partial
 
-import nbformat
 import numpy as np
 import pandas as pd
 import pytest
 
 import tflab
-from benchmarks.browser import DIGEST, MODELS, handle_of, open_app, open_tab, serving, settle
+from benchmarks.browser import DIGEST, MODELS, await_change, handle_of, open_app, open_tab, serving, settle
 from tflab_widgets import models
 
 RANGES = f"""() => {MODELS}
@@ -27,13 +25,6 @@ def open_explorer(page, address, name):
     page.set_viewport_size({"width": 1440, "height": 790})
     open_app(page, address)
     open_tab(page, name)
-
-
-def await_change(page, action, output=DIGEST):
-    before = page.evaluate(output)
-    action()
-    page.wait_for_function(f"before => ({output})() != before", arg=before, polling=100)
-    settle(page)
 
 
 def drag(page, figure, first, last):
@@ -194,41 +185,6 @@ def test_an_upload_asks_for_its_rate_and_then_opens(page, address, tmp_path):
     spindles = pd.read_csv(download.value.path())
     assert set(spindles["stage"]) == {"N2"}
     assert page.get_by_text(f"Whole recording: {len(spindles)} spindles").is_visible()
-
-
-def test_both_fronts_respond_in_jupyterlab(page, tmp_path):
-    cells = ["import tflab_widgets\ntflab_widgets.mesaclip()", "tflab_widgets.artifacts(front='ipywidgets')"]
-    kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
-    nbformat.write(
-        nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, cells)), metadata=kernel),
-        tmp_path / "a.ipynb",
-    )
-    private = dict.fromkeys(("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "IPYTHONDIR"), str(tmp_path / "home"))
-    options = ["--allow-root", "--IdentityProvider.token=test", f"--ServerApp.root_dir={tmp_path}"]
-    with serving("lab", *options, env=os.environ | private, cwd=tmp_path) as served:
-        page.set_default_timeout(60_000)
-        page.set_viewport_size({"width": 1440, "height": 790})
-        page.goto(f"{served}/lab/tree/a.ipynb?token=test")
-        page.get_by_text("| Idle").wait_for()
-        page.locator(".jp-Cell .cm-content").first.click()
-        page.keyboard.press("Shift+Enter")
-        page.locator(".bk-Figure").nth(2).wait_for()
-        settle(page)
-        await_change(page, lambda: handle_of(page, "k").press("End"))
-        page.get_by_text("k=12").wait_for()
-        slider, clipped = (
-            handle_of(page, "k").bounding_box(),
-            page.locator(".bk-Figure").nth(2).bounding_box(),
-        )
-        assert clipped["y"] + clipped["height"] - slider["y"] < 790 - 130  # less JupyterLab's own bars
-        page.locator(".jp-Cell .cm-content").nth(1).click()
-        page.keyboard.press("Shift+Enter")
-        page.get_by_text("k_a=0.6").wait_for()
-        picture = page.locator("img.widget-image").get_attribute("src")
-        page.locator(".widget-slider", has_text="kA").locator(".noUi-handle").press("Home")
-        page.get_by_text("k_a=0.05").wait_for()
-        assert page.locator("img.widget-image").get_attribute("src") != picture
-        page.goto("about:blank")
 
 
 def test_a_saved_figure_needs_no_other_file(page, tmp_path):

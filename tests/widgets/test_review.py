@@ -208,6 +208,7 @@ def test_what_a_browser_keeps_restores_the_work_and_is_checked(night):
 
 
 @pytest.mark.parametrize("method", ["spindles", "patterns"])
+@pytest.mark.usefixtures("undrawn")
 def test_the_report_of_a_cropped_recording_holds_the_edited_events(night, tmp_path, method):
     with collect_notices():
         part = night.recording.crop(30)

@@ -33,10 +33,17 @@ def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
     typer.echo(f"note: {message}", err=True)
 
 
+def _speed_up_imports() -> None:
+    """Settings for a process that is tflab's own, and not a user's notebook or program."""
+    gc.set_threshold(50_000, 20, 100)  # imports make many objects and no garbage
+    # Under Jupyter, jsonschema would spend seconds on this optional checker, which nothing uses.
+    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit status: 2 for bad input, 130 after an interrupt."""
-    if arguments is None:  # the process is tflab's own, and its imports make many objects but no garbage
-        gc.set_threshold(50_000, 20, 100)
+    if arguments is None:
+        _speed_up_imports()
     app = typer.Typer(
         add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
     )
