@@ -81,6 +81,15 @@ def test_a_killed_run_resumes_and_a_bad_file_is_listed(manifest, cli, page, tmp_
     assert page.inner_text("h1") == "Sleep spindles"
 
 
+@pytest.mark.skipif(os.name == "nt", reason="Windows ends a process without asking it")
+def test_a_run_that_is_asked_to_end_leaves_no_unfinished_files(manifest, tmp_path):
+    (tmp_path / HOLD).touch()
+    with subprocess.Popen([*BATCH, manifest, "-o", tmp_path, "--no-kernel"], cwd=ROOT) as command:
+        wait_for(lambda: list(tmp_path.glob("reports/*/.partial-*/new/*.csv")))
+        command.terminate()
+    assert (command.returncode, under_way(tmp_path)) == (130, [])
+
+
 @pytest.fixture(scope="module")
 def client():
     options = {"dashboard_address": None, "preload": "tests.reports.undrawn"}

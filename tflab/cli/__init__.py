@@ -1,8 +1,10 @@
 """The `tflab` command. Each module in `commands` adds itself through `register(app)`."""
 
+import contextlib
 import gc
 import importlib
 import pkgutil
+import signal
 import sys
 import warnings
 from collections.abc import Sequence
@@ -44,6 +46,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit status: 2 for bad input, 130 after an interrupt."""
     if arguments is None:
         _speed_up_imports()
+        with contextlib.suppress(ValueError):  # which is raised outside the main thread
+            signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that temporary files are removed
     app = typer.Typer(
         add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
     )
