@@ -7,6 +7,7 @@ import importlib
 from typing import TYPE_CHECKING
 
 from tflab._core import checks
+from tflab._core.cached import cached_property
 from tflab._core.input_settings import ExcludeSettings, MarkSettings, RecordingSettings, ScoringSettings
 from tflab._core.parallel import count_workers, watch_progress
 from tflab._core.result import Result, listing
@@ -56,6 +57,7 @@ __all__ = [
     "SignalLike",
     "as_path",
     "atomic_write",
+    "cached_property",
     "check_header",
     "check_output",
     "check_setting",

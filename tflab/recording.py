@@ -5,7 +5,6 @@ import math
 import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from typing import Any, Protocol, TypedDict, Unpack, runtime_checkable
 
@@ -14,6 +13,7 @@ import pandas as pd
 
 from tflab import intervals
 from tflab._core import checks, fir
+from tflab._core.cached import cached_property
 from tflab._core.clock import Clock, Timed, with_clock
 from tflab._core.figures import draw
 from tflab._core.fill_values import check_block

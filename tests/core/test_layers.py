@@ -116,8 +116,9 @@ def test_the_support_module_offers_only_what_is_used():
             {"tflab.plots._holoviews", "tflab_widgets._internals"},
         ),
         (r"\bpn\.[\w.]*\._[a-z]|panel\.io\.|_priority_changes|_busy__", {"tflab_widgets._internals"}),
+        (r"functools\b.*\bcached_property", {"tflab._core.cached"}),
     ],
-    ids=["numba", "numba extensions", "holoviews", "panel"],
+    ids=["numba", "numba extensions", "holoviews", "panel", "cached_property"],
 )
 def test_internals_of_other_libraries_stay_in_their_module(pattern, homes):
     assert {module for module, source in SOURCES.items() if re.search(pattern, source)} == homes

@@ -1,9 +1,11 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import tflab
-from tflab._support import RepeatedSearch
+from tflab._support import RepeatedSearch, watch_progress
 from tflab.sleep import _spindle_search
 
 CRITERIA = [
@@ -37,3 +39,16 @@ def test_a_band_above_the_rate_is_refused_as_in_a_fresh_detection():
     search = RepeatedSearch(tflab.Recording(20 * tflab.simulate.power_law_noise(30, 42), 42))
     with pytest.raises(tflab.errors.RateError, match="too low"):
         search.detect(frequency=(11, 18))
+
+
+def test_a_search_that_rests_holds_up_no_other(night):
+    """An explorer's search of the whole channel rests at each step, while the page searches its window."""
+    x, labels = night.recording.pick("Cz").crop(400, 460), []
+
+    def search_meanwhile(label, share):
+        labels.append(label)
+        assert len(pool.submit(tflab.detect_spindles, x).result(timeout=60))
+
+    with ThreadPoolExecutor(1) as pool, watch_progress(search_meanwhile):
+        RepeatedSearch(x).detect()
+    assert "Reading" in labels

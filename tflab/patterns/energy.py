@@ -1,13 +1,13 @@
 """One channel's energy trace, from which events follow at once for any thresholds and smoothing."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from tflab import intervals
 from tflab._core import checks
+from tflab._core.cached import cached_property
 from tflab._core.figures import draw
 from tflab._core.result import Result
 from tflab._core.types import Array, EventsLike, Figure, SignalLike

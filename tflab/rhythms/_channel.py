@@ -1,10 +1,10 @@
 """The rhythms of one channel, from its pruned leaves and its bursts."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from tflab._core.cached import cached_property
 from tflab._core.types import Array
 from tflab.rhythms import _bursts, _harmonics
 from tflab.rhythms._pieces import Group, Piece, ResidualPiece, group_pieces, leaf_pieces

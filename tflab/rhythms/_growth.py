@@ -3,9 +3,9 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
+from tflab._core.cached import cached_property
 from tflab._core.types import Array
 from tflab.rhythms._background import Background
 from tflab.rhythms._measure import Measurer

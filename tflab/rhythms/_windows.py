@@ -4,11 +4,11 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import fft
 
+from tflab._core.cached import cached_property
 from tflab._core.types import Array
 from tflab.rhythms._bursts import find_bursts
 from tflab.rhythms._growth import MeasuredTree

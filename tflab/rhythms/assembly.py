@@ -3,11 +3,11 @@
 import bisect
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Literal
 
 import pandas as pd
 
+from tflab._core.cached import cached_property
 from tflab._core.figures import draw
 from tflab._core.result import Result
 from tflab._core.types import Array, Figure

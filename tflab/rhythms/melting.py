@@ -4,7 +4,6 @@ import dataclasses
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -12,6 +11,7 @@ import pandas as pd
 
 from tflab import intervals
 from tflab._core import checks
+from tflab._core.cached import cached_property
 from tflab._core.figures import draw
 from tflab._core.inputs import Signal, Trace, check_signal
 from tflab._core.parallel import progress

@@ -1,13 +1,13 @@
 """The result of rhythm extraction."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from tflab._core import checks
+from tflab._core.cached import cached_property
 from tflab._core.figures import draw
 from tflab._core.result import Result, listing
 from tflab._core.types import Array, Figure, Parameters

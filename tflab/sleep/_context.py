@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
 from tflab import intervals
+from tflab._core.cached import cached_property
 from tflab._core.parallel import parallel_map
 from tflab._core.types import Array, HypnogramLike, PathLike, SignalLike
 from tflab.alignment import Exclude, aligned_hypnogram, excluded_spans, own_events

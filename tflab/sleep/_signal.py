@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from tflab import intervals
+from tflab._core.cached import cached_property
 from tflab._core.inputs import check_signal, in_microvolts, microvolt_rows
 from tflab._core.parallel import parallel_map
 from tflab._core.result import listing

@@ -1,7 +1,6 @@
 """The result of a time-frequency transform."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -9,6 +8,7 @@ import pandas as pd
 
 from tflab import intervals
 from tflab._core import checks
+from tflab._core.cached import cached_property
 from tflab._core.figures import draw
 from tflab._core.result import Result, listing
 from tflab._core.types import Array, Figure

@@ -2,12 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from tflab import intervals
-from tflab._support import Array
+from tflab._support import Array, cached_property
 from tflab.events import events_from_spans
 from tflab.metrics import Agreement, event_agreement, match_events
 from tflab_widgets._review.edits import (

@@ -1,7 +1,6 @@
 """What is slow in a review: detecting on a whole channel, fitting, and the Wigner map of a page."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Literal, cast, get_args
 
 import numpy as np
@@ -9,7 +8,7 @@ import pandas as pd
 
 import tflab
 from tflab import intervals
-from tflab._support import Array, Parameters, RepeatedSearch, checks
+from tflab._support import Array, Parameters, RepeatedSearch, cached_property, checks
 from tflab.alignment import Exclude, excluded_marks, excluded_spans, own_events
 from tflab.errors import InputError, collect_notices, notify
 from tflab.events import event_spans, events_from_spans
