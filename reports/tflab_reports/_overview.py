@@ -1,8 +1,7 @@
 """What a cohort's reports add up to: combined tables, and an index page with each one's findings."""
 
-import re
 from collections.abc import Sequence
-from html import escape, unescape
+from html import escape
 from pathlib import Path
 from urllib.parse import quote
 
@@ -12,7 +11,7 @@ from tflab.errors import InputError, collect_notices, notify
 from tflab.io.write_tables import plain_text
 from tflab_reports import catalogue
 from tflab_reports._document import paragraphs
-from tflab_reports._shell import write_page
+from tflab_reports._shell import notes_in, paragraphs_in, write_page
 from tflab_reports.page import CohortPage, counted
 
 # These columns hold names, also where every name looks like a number.
@@ -54,8 +53,8 @@ def write_overview(
     findings, notes = {}, {}
     for recording in made:
         text = (reports / recording / "report.html").read_text("utf-8")
-        findings[recording] = _paragraphs_in(text, "findings")
-        notes[recording] = [note.removeprefix("Note: ") for note in _paragraphs_in(text, "notes")]
+        findings[recording] = paragraphs_in(text, "findings")
+        notes[recording] = notes_in(text)
     listed = [(recording, note) for recording, own_notes in notes.items() for note in own_notes]
     page.save_table(pd.DataFrame(listed, columns=["recording", "note"]), "report_notes")
     page.save_table(status.join(columns, on="recording"), "status")
@@ -88,12 +87,6 @@ def _own_part(name: str, page: CohortPage) -> str:
     page.heading("Recordings")
     notes = [f"Note: {notice}" for notice in dict.fromkeys(notices)]
     return (paragraphs(notes, "notes") if notes else "") + "".join(page._parts)
-
-
-def _paragraphs_in(page: str, kind: str) -> list[str]:
-    """The text of a report's boxes of one kind, as `Page` writes them."""
-    boxes = "".join(re.findall(rf'<div class="{kind}">(.*?)</div>', page, re.DOTALL))
-    return [unescape(text) for text in re.findall("<p>(.*?)</p>", boxes, re.DOTALL)]
 
 
 def _stacked_tables(reports: Path, made: dict[str, list[str]]) -> dict[str, pd.DataFrame]:

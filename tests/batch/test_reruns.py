@@ -165,3 +165,12 @@ def test_a_second_run_waits_for_the_first_and_keeps_its_work(batch, monkeypatch)
     with ThreadPoolExecutor(2) as pool:
         assert sorted(pool.map(batch, ["a.npz"] * 2)) == [["done"], ["kept"]]
     assert pd.read_csv("out/summary.csv")["recording"].tolist() == ["a", "a"]
+
+
+def test_the_commands_print_a_reports_notes_and_those_that_a_cohort_shares(batch, levels, cli, tmp_path):
+    (tmp_path / "stages.txt").write_text("W\nN2\nN2\nN2\n")
+    (tmp_path / "list.csv").write_text("file,hypnogram\na.npz,\nb.npz,stages.txt\n")
+    note, options = "note: scheme has no effect", ("--no-kernel", "--scheme", "rk")
+    assert cli("report", levels, "a.npz", "-o", "one", *options)[2].count(note) == 1
+    assert cli("batch", levels, "a.npz", "b.npz", "-o", "out", *options)[2].count(note) == 1
+    assert cli("batch", levels, "list.csv", "-o", "out", *options)[::2] == (0, "")

@@ -19,6 +19,7 @@ HOLD = "hold"  # while a file of this name is in its folder or above it, a repor
 def _skip_figure(page, figure, name, caption):
     while any((folder / HOLD).exists() for folder in page.folder.parents):
         time.sleep(0.02)
+    page.text(caption)
 
 
 def leave_out_figures(patch):

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from tflab._core.storage import as_path
 from tflab.cli import options
 from tflab.cli.commands import report
 
@@ -46,6 +47,8 @@ def batch(
             kernel=kernel,
             **values,
         )
+    finished = table["recording"][table["status"] != "failed"]
+    report.print_shared_notes([as_path(folder) / "reports" / key / "report.html" for key in finished])
     for failure in table[table["status"] == "failed"].itertuples():
         typer.echo(f"failed: {failure.recording}: {failure.cause}", err=True)
     counts = ", ".join(f"{count} {status}" for status, count in table["status"].value_counts().items())

@@ -87,7 +87,18 @@ def report(
         kernel=kernel,
         **report_parameters(name, parameter, source, scoring, spans, marked),
     )
+    print_shared_notes([page])
     typer.echo(f"Wrote {page}")
+
+
+def print_shared_notes(pages: list[Path]) -> None:
+    """Print the notes that all of some reports have, such as one on an option that has no effect."""
+    from tflab_reports._shell import notes_in
+
+    notes = [notes_in(page.read_text("utf-8")) for page in pages]
+    for note in notes[0] if notes else ():
+        if all(note in own for own in notes):
+            typer.echo(f"note: {note}", err=True)
 
 
 def _list_parameters(names: list[str]) -> None:
