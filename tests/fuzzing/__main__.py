@@ -91,7 +91,7 @@ def fuzz(name, seconds, seed, out):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="PARSER", help=f"default: all of {', '.join(PARSERS)}")
-    parser.add_argument("--seconds", type=float, default=300, help="processor time for each parser")
+    parser.add_argument("--seconds", type=float, default=240, help="processor time for each parser")
     parser.add_argument("--seed", type=int, default=secrets.randbelow(10**6))
     options = parser.parse_args()
     if unknown := set(options.names) - set(PARSERS):

@@ -66,6 +66,7 @@ LENGTHENED = [
     ("scorings", "remlogic.txt", b"Location", b"(" * LONG, READ),
     ("scorings", "luna.annot", b"70.25", DIGITS + b"x", "where a time should be"),
     ("scorings", "luna.annot", b"e:1", b"e:1:" + DIGITS + b"x", "where a time should be"),
+    ("scorings", "luna.annot", b"e:1", b"e:" + DIGITS, "impossible onset"),
     ("scorings", "domino.txt", b"; W\n", b"\t" * LONG + b"a\ta\ta\n", "not a time and a name"),
     ("manifests", "0.csv", b"age", b"age" + b"-" * LONG + b"x", READ),
 ]

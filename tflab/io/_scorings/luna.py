@@ -111,7 +111,7 @@ def _clock_text(cell: str) -> str | None:
 def _epoch_edge(cell: str, side: str) -> float:
     number, length, step = (_EPOCH.findall(cell))[0]
     length = float(length or 30)
-    return float((int(number) - 1) * float(step or length) + (length if side == "stop" else 0))
+    return (float(number) - 1) * float(step or length) + (length if side == "stop" else 0)
 
 
 def _seconds(row: dict[str, str], side: str) -> float:
