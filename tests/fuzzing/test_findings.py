@@ -25,7 +25,7 @@ def said_of(folder, parser, name, old, new):
     return outcome(uses[0], path)[-1]
 
 
-STRUCTURE = "binary/structure.oebin"
+STRUCTURE, STATES = "binary/structure.oebin", "binary/events/Board-100.0/TTL_1/states.npy"
 DAMAGE = [
     ("edf", "a.edf", b"1       3   ", b"1       1e9 ", "truncated"),
     ("edf", "a.edf", b"100     100 ", b"1e308   100 ", "number of samples in a record of signal 1"),
@@ -40,8 +40,9 @@ DAMAGE = [
     ("open_ephys", STRUCTURE, b'"events": [', b'"events": [1.5, ', "no usable 'folder_name'"),
     ("open_ephys", STRUCTURE, b'"CH1"', b"[]", "no usable 'channel_name'"),
     ("open_ephys", STRUCTURE, b'"channels": ', b'"channels": [], "x": ', "lists no channels"),
+    ("open_ephys", STATES, b"(4,), }" + b" " * 21, b"(" + b"9" * 22 + b",), }", "states.npy is damaged"),
     ("open_ephys", STRUCTURE, b"1000", b"[]", "sample_rate must be"),
-    ("open_ephys", "binary/events/Board-100.0/TTL_1/states.npy", b"(4,)", b"(2,)", "4 times and 2 states"),
+    ("open_ephys", STATES, b"(4,)", b"(2,)", "4 times and 2 states"),
     ("open_ephys", "older/100_CH1.continuous", b"bitVolts", b"bitVolt_", "states no bitVolts"),
     ("text", "2.csv", b"\tA", b"\tA\tB\tC", "2 values for 3 channels"),
     ("text", "2.csv", b"10 ms", b"0 ms", "interval is '0 ms'"),
@@ -67,6 +68,7 @@ LENGTHENED = [
     ("scorings", "luna.annot", b"70.25", DIGITS + b"x", "where a time should be"),
     ("scorings", "luna.annot", b"e:1", b"e:1:" + DIGITS + b"x", "where a time should be"),
     ("scorings", "luna.annot", b"e:1", b"e:" + DIGITS, "impossible onset"),
+    ("scorings", "bouts.csv", b"N1", b'"' + DIGITS + b'"', "cannot be split: field larger than"),
     ("scorings", "domino.txt", b"; W\n", b"\t" * LONG + b"a\ta\ta\n", "not a time and a name"),
     ("manifests", "0.csv", b"age", b"age" + b"-" * LONG + b"x", READ),
 ]

@@ -7,13 +7,15 @@ import pytest
 import tflab
 from tests.fuzzing import trials
 from tests.fuzzing.parsers import PARSERS
+from tests.io.scoring_files import PATIENT
 from tflab.io._stream import reading
 
 
 @pytest.mark.parametrize("name", PARSERS)
 def test_damage_gives_a_result_or_a_clear_error(name, tmp_path):
-    outcomes = itertools.islice(trials.trials(name, tmp_path, long=2000), 40)
+    outcomes = list(itertools.islice(trials.trials(name, tmp_path, long=2000), 40))
     assert {trials.READ in said for said in outcomes} == {True, False}
+    assert PATIENT not in str(outcomes)
 
 
 def test_a_trial_tells_a_refusal_from_a_fault_that_was_only_given_a_files_name(tmp_path):

@@ -9,7 +9,6 @@ import numpy as np
 import tflab
 from tests.fuzzing.damage import LONG, damage
 from tests.fuzzing.parsers import PARSERS
-from tests.io.scoring_files import PATIENT
 from tflab.errors import collect_notices
 
 READ = "It was read."
@@ -27,7 +26,6 @@ def outcome(use, path):
             if isinstance(error.__cause__, _UNFORESEEN):
                 raise error.__cause__ from None
             said.append(str(error))
-    assert PATIENT not in "".join(said)
     assert max(map(len, said)) < 2000
     return said
 

@@ -110,11 +110,18 @@ def _is_of_stream(source: dict[str, Any], stream: dict[str, Any]) -> bool:
     return bool(source["folder_name"].startswith(stream["folder_name"]))
 
 
+def _array(file: Path) -> Array:
+    try:
+        return np.asarray(np.load(file, mmap_mode="r"))
+    except (ValueError, OverflowError, EOFError) as error:
+        raise InputError(f"{file.parent.name}/{file.name} is damaged or cut short: {error}") from error
+
+
 def _sample_numbers(folder: Path) -> Array:
     """Before version 0.6 they were kept in timestamps.npy, which now has seconds."""
     for file in (folder / "sample_numbers.npy", folder / "timestamps.npy"):
-        if file.exists() and (numbers := np.load(file, mmap_mode="r")).dtype.kind in "iu":
-            return np.asarray(numbers).ravel()
+        if file.exists() and (numbers := _array(file)).dtype.kind in "iu":
+            return numbers.ravel()
     return np.empty(0, dtype=np.int64)
 
 
@@ -140,14 +147,14 @@ def _events(folder: Path, fs: float, origin: float) -> list[pd.DataFrame]:
     if not len(times):
         return []
     if (folder / "text.npy").exists():
-        texts = [text.decode("utf-8", "replace").strip() for text in np.load(folder / "text.npy")]
+        texts = [text.decode("utf-8", "replace").strip() for text in _array(folder / "text.npy")]
         return [event_frame(times, 0.0, label=texts)]
     file = next(
         (file for name in ("states", "channel_states") if (file := folder / f"{name}.npy").exists()), None
     )
     if file is None:
         return [event_frame(times, 0.0, label=folder.name)]
-    if (states := np.load(file, mmap_mode="r")).shape != times.shape:
+    if (states := _array(file)).shape != times.shape:
         raise InputError(f"The events in {folder.name} have {len(times)} times and {states.size} states.")
     return [pulses(times, states)]
 

@@ -80,7 +80,10 @@ class Dialect:
     def split(self, line: str) -> list[str]:
         text = " ".join(line.split()) if self.delimiter == " " else line
         if '"' in line:
-            cells = next(csv.reader([text], delimiter=self.delimiter, skipinitialspace=True), [])
+            try:
+                cells = next(csv.reader([text], delimiter=self.delimiter, skipinitialspace=True), [])
+            except csv.Error as error:
+                raise InputError(f"The line that begins {line[:40]!r} cannot be split: {error}.") from None
         else:
             cells = text.split(self.delimiter)
         cells = [cell.strip() for cell in cells]
