@@ -28,9 +28,9 @@ test: .venv/.installed-dev
 	$(BIN)/python $(PYTEST)
 
 test-quick: .venv/.installed-dev
-	$(BIN)/python $(PYTEST) $(QUICK)
+	$(BIN)/python $(PYTEST) $(QUICK) -k "not figures and not yasa_stages"
 
-# The same tests, with every dependency at the lowest version that pyproject.toml allows. Newer versions of
+# The same folders, with every dependency at the lowest version that pyproject.toml allows. Newer versions of
 # other packages warn about the old ones, so only tflab's own warnings are errors here.
 test-oldest: .venv/.installed
 	$(PIP) uv
