@@ -7,7 +7,7 @@ PYTEST := -m pytest -n auto --dist loadfile
 test test-quick test-oldest: export OMP_NUM_THREADS = 1
 test test-quick test-oldest: export OPENBLAS_NUM_THREADS = 1
 test test-quick test-oldest: export PYTHONDONTWRITEBYTECODE =
-QUICK := tests/core tests/io tests/metrics tests/night tests/sleep tests/transforms
+QUICK := tests/core tests/io tests/metrics tests/transforms
 
 .PHONY: demo docs figures fuzz lab lint test test-quick test-oldest
 
@@ -28,15 +28,15 @@ test: .venv/.installed-dev
 	$(BIN)/python $(PYTEST)
 
 test-quick: .venv/.installed-dev
-	$(BIN)/python $(PYTEST) $(QUICK) -k "not figures and not yasa_stages"
+	$(BIN)/python $(PYTEST) $(QUICK)
 
-# The same folders, with every dependency at the lowest version that pyproject.toml allows. Newer versions of
-# other packages warn about the old ones, so only tflab's own warnings are errors here.
+# Those and the sleep tests, with every dependency at the lowest version that pyproject.toml allows. Newer
+# versions of other packages warn about the old ones, so only tflab's own warnings are errors here.
 test-oldest: .venv/.installed
 	$(PIP) uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-oldest
 	$(BIN)/uv pip install --quiet --python .venv-oldest --resolution lowest-direct --editable ".[dev]"
-	.venv-oldest/bin/python $(PYTEST) -W ignore -W error::tflab.TflabWarning $(QUICK) $(ALSO)
+	.venv-oldest/bin/python $(PYTEST) -W ignore -W error::tflab.TflabWarning $(QUICK) tests/night tests/sleep $(ALSO)
 
 fuzz: .venv/.installed-dev
 	$(BIN)/python -m tests.fuzzing
