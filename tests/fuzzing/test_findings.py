@@ -15,14 +15,14 @@ LONG = 300_000  # characters, on which a search that starts anew at each would t
 HEADER = struct.pack("<3i", 40000, 0, 2)  # of a Plexon file: its clock rate, and two numbers of channels
 
 
-def said_of(folder, parser, name, old, new):
-    """What the first use of a parser says, once `old` is replaced by `new` in its file `name`."""
+def damaged(folder, parser, name, old, new):
+    """A parser's first use, and the path to give it once `old` is replaced by `new` in the file `name`."""
     make, uses = PARSERS[parser]
     (path,) = [path for path in make(folder) if path.name == name.partition("/")[0]]
     whole = (folder / name).read_bytes()
     assert old in whole
     (folder / name).write_bytes(whole.replace(old, new, 1))
-    return outcome(uses[0], path)[-1]
+    return uses[0], path
 
 
 STRUCTURE, STATES = "binary/structure.oebin", "binary/events/Board-100.0/TTL_1/states.npy"
@@ -56,7 +56,11 @@ DAMAGE = [
 
 @pytest.mark.parametrize("case", DAMAGE, ids=lambda case: f"{case[0]}: {case[-1]}")
 def test_damage_is_named(case, tmp_path):
-    assert case[-1] in said_of(tmp_path, *case[:-1])
+    use, path = damaged(tmp_path, *case[:-1])
+    assert case[-1] in outcome(use, path)[-1]
+    # Whether a wavelet fits in memory is known only once the detector meets a recording.
+    with pytest.raises(tflab.InputError if "would take" in case[-1] else tflab.FileError):
+        use(path)
 
 
 DIGITS = b"1" * LONG
@@ -76,7 +80,7 @@ LENGTHENED = [
 
 @pytest.mark.parametrize("case", LENGTHENED, ids=lambda case: f"{case[1]}: {case[3][:6].decode()}")
 def test_a_very_long_cell_is_read_or_refused(case, tmp_path):
-    assert case[-1] in said_of(tmp_path, *case[:-1])
+    assert case[-1] in outcome(*damaged(tmp_path, *case[:-1]))[-1]
 
 
 def test_a_message_that_quotes_much_keeps_its_cause_and_its_remedy():

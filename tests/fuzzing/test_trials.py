@@ -13,7 +13,8 @@ from tflab.io._stream import reading
 
 @pytest.mark.parametrize("name", PARSERS)
 def test_damage_gives_a_result_or_a_clear_error(name, tmp_path):
-    outcomes = list(itertools.islice(trials.trials(name, tmp_path, long=2000), 40))
+    count = 120 if name == "scorings" else 40  # about six for each of its formats
+    outcomes = list(itertools.islice(trials.trials(name, tmp_path, long=2000), count))
     assert {trials.READ in said for said in outcomes} == {True, False}
     assert PATIENT not in str(outcomes)
 
