@@ -15,7 +15,6 @@ import time
 import traceback
 from pathlib import Path
 
-import tflab
 from tests.fuzzing.parsers import PARSERS
 from tests.fuzzing.trials import READ, outcome, trials
 
@@ -38,7 +37,7 @@ class Watch:
         self.name, self.out, self.faults, self.slowest = name, out, set(), 0.0
 
     @contextlib.contextmanager
-    def __call__(self, path, file):
+    def __call__(self, path):
         start = time.process_time()
         signal.setitimer(signal.ITIMER_PROF, MOST_SECONDS)
         try:
@@ -52,7 +51,7 @@ class Watch:
 
     def _keep(self, error, path):
         frames = traceback.extract_tb(error.__traceback__)
-        own = [frame for frame in frames if Path(tflab.__file__).parent.name in frame.filename] or frames
+        own = [frame for frame in frames if "tflab" in frame.filename] or frames
         fault = f"{type(error).__name__}-{Path(own[-1].filename).stem}-{own[-1].lineno}"
         if fault not in self.faults:
             self.faults.add(fault)

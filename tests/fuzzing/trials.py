@@ -30,7 +30,7 @@ def outcome(use, path):
     return said
 
 
-def trials(name, folder, seed=0, long=LONG, watch=lambda path, file: contextlib.nullcontext()):
+def trials(name, folder, seed=0, long=LONG, watch=contextlib.nullcontext):
     """Yield, without end, what the uses of one damaged file say. `watch` is a context around those uses.
 
     A file that brings out a new message is kept, and damaged further in later trials.
@@ -46,7 +46,7 @@ def trials(name, folder, seed=0, long=LONG, watch=lambda path, file: contextlib.
         path, file, content = pool[rng.integers(len(pool))]
         file.write_bytes(content := damage(content, rng, long))
         said = []
-        with watch(path, file):
+        with watch(path):
             said = [message for use in uses for message in outcome(use, path)]
         file.write_bytes(whole[file])
         kinds = {re.sub(r"""'.*'|".*"|[^a-z]""", "", message)[:60] for message in said}

@@ -64,13 +64,15 @@ def _read_structure(file: Path) -> dict[str, Any]:
 
     listed = json.loads(file.read_text("utf-8-sig"))
     streams = field(listed, "continuous", list)
-    for entry in streams + field({"events": []} | listed, "events", list):
+    events = field(listed, "events", list) if "events" in listed else []
+    for entry in streams + events:
         field(entry, "folder_name", str)
         checks.number("sample_rate", entry.get("sample_rate"), low=0)
     for entry in streams:
         for channel in field(entry, "channels", list):
             field(channel, "channel_name", str)
-            field({"units": channel.get("units") or ""}, "units", str)
+            if channel.get("units"):
+                field(channel, "units", str)
             checked_gain("bit_volts", channel.get("bit_volts"))
     return dict(listed)
 
